@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from ctypes import addressof, c_char
 from functools import lru_cache
 from math import inf, prod
 from typing import Any, TypeVar
@@ -37,8 +38,8 @@ OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-#: Code that creates no arrays needs no reference counts, and compiles faster without them.
-BARE: dict[str, Any] = {"_nrt": False}
+#: Code that creates no arrays compiles faster without reference counts and array rewrites.
+BARE: dict[str, Any] = {"_nrt": False, "no_rewrites": True}
 SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 
@@ -67,9 +68,8 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def aligned(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no vector of a kernel straddles two."""
-    size = prod(shape)
-    numbers = np.zeros(size + 8)
-    return numbers[-numbers.ctypes.data // 8 % 8 :][:size].reshape(shape)
+    numbers = np.zeros(prod(shape) + 8)
+    return np.ndarray(shape, float, numbers, -addressof(c_char.from_buffer(numbers.data)) % 64)
 
 
 class _Compiling(event.Listener):

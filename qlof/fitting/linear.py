@@ -40,8 +40,7 @@ class Design:
     def __init__(self, x: Array) -> None:
         n, q = x.shape
         self.x = x
-        constant = np.flatnonzero((x == x[0]).all(axis=0) & (x[0] != 0))
-        self.constant = int(constant[0]) if len(constant) else None
+        self.constant = constant_column(x)
         self.origin = np.zeros(q)
         if self.constant is not None:
             self.origin = middle(x)
@@ -49,7 +48,7 @@ class Design:
         self.shifted = x - self.origin
 
         triangle = _triangle(self.shifted) / np.sqrt(n)
-        size = np.linalg.norm(triangle, axis=0)
+        size = np.hypot.reduce(triangle)
         lost = np.abs(triangle.diagonal()) <= 1e-9 * size + 8 * EPS * np.abs(self.origin)
         if lost.any():
             last = int(lost.argmax())
@@ -60,7 +59,7 @@ class Design:
                 offset += share[self.constant] * x[0, self.constant]
                 involved[self.constant] = abs(offset) > 1e-6 * np.abs(x[:, last]).max()
             raise CollinearError([*np.flatnonzero(involved).tolist(), last])
-        self.transform = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None])
+        self.transform = _inverse(triangle * np.sign(triangle.diagonal())[:, None])
         self.g = self.transform.T @ self.shifted.T  # (q, n), as the simplex reads it
         self.tilt = tilt_of(self.g)
 
@@ -80,7 +79,7 @@ class Design:
         fit = self.through(_independent_rows(self.g), y, tau)
         for _ in range(PASSES):
             signs, bases, certified = fit.descend(fit.residuals[None])
-            if certified[0] and np.array_equal(signs[0], np.sign(fit.residuals)):
+            if certified[0] and (signs[0] == np.sign(fit.residuals)).all():
                 return fit
             if not certified[0]:
                 break
@@ -94,7 +93,7 @@ class Design:
         its fitted value, can explain it. Units and outliers do not move that bound.
         """
         level = float(middle(y)) if self.constant is not None else 0.0
-        inverse = np.linalg.inv(self.g[:, basis])
+        inverse = _inverse(self.g[:, basis])
         theta, residuals = np.zeros(len(basis)), y - level
         for _ in range(3):  # iterative refinement
             theta = theta + self.transform @ (residuals[basis] @ inverse)
@@ -161,10 +160,18 @@ class LinearFit:
         Adding a member of the model changes no residual, so the errors alone are fitted.
         """
         signs, _, certified = self.descend(errors)
-        for b in np.flatnonzero(~certified):
+        for b in (~certified).nonzero()[0]:
             basis = self.design.highs(errors[b], self.tau)
             signs[b] = np.sign(self.design.through(basis, errors[b], self.tau).residuals)
         return Refits(signs, self.design.x, self.design.g.T)
+
+
+def constant_column(x: Array) -> int | None:
+    """The position of the first column that can serve as the constant."""
+    for k in (x[0] == x[-1]).nonzero()[0]:
+        if x[0, k] != 0 and (x[:, k] == x[0, k]).all():
+            return int(k)
+    return None
 
 
 def middle(values: Array) -> Array:
@@ -188,6 +195,14 @@ def _triangle(x: Array) -> Array:
     if len(x) > size:
         x = np.vstack([_triangle(x[first : first + size]) for first in range(0, len(x), size)])
     return np.triu(lapack.dgeqrf(x)[0][: x.shape[1]])
+
+
+def _inverse(square: Array) -> Array:
+    """As `np.linalg.inv`, which spends most of its time on checks."""
+    *_, inverse, singular = lapack.dgesv(square, np.eye(len(square)))
+    if singular:
+        raise np.linalg.LinAlgError("Singular matrix")
+    return inverse.copy()
 
 
 def _independent_rows(g: Array) -> Array:

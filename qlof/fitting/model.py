@@ -10,7 +10,7 @@ from ..inputs.columns import listed
 from ..inputs.record import Inputs
 from ..messages import InputError
 from ..runtime import Array
-from .linear import CollinearError, Design, LinearFit, middle
+from .linear import CollinearError, Design, LinearFit, constant_column, middle
 from .nonlinear import Curve, Nonlinear, NonlinearFit
 
 Fit = LinearFit | NonlinearFit
@@ -23,7 +23,7 @@ def fit_linear(
 ) -> tuple[list[Fit], list[str]]:
     """The fits, and the names of their parameters."""
     x, names = inputs.x.values, inputs.x.names
-    if intercept and not ((x == x[0]).all(axis=0) & (x[0] != 0)).any():
+    if intercept and constant_column(x) is None:
         x, names = np.column_stack([np.ones(len(x)), x]), ["Intercept", *names]
     _check_parameters(len(x), len(names))
     try:

@@ -39,6 +39,8 @@ class Columns:
 
     def varying(self) -> "Columns":
         """Without the constant columns."""
+        if np.count_nonzero(self.values[-1] != self.values[0]) == len(self.names):
+            return self
         keep = (self.values != self.values[0]).any(axis=0)
         return replace(self, values=self.values[:, keep], names=self.named(keep))
 

@@ -161,6 +161,8 @@ def _complete_rows(gaps: list[Gaps], wanted: Array, index: Any, missing: str) ->
 
 def _check_range(columns: Columns) -> None:
     size = np.abs(columns.values).max(axis=0)
+    if all(SMALLEST <= each <= LARGEST for each in size.tolist()):
+        return
     for wrong, fault in (
         (np.isinf(size), "Infinite values in {}. Correct or remove those rows."),
         (np.isnan(size), "Undefined values (NaN) in {}. Correct or remove those rows."),

@@ -17,6 +17,8 @@ from .signs import Coins, Multiplier, Wild
 #: Maps a batch of psi and its fits to a table with one row for each resample.
 Statistic = Callable[[Any, Refits], Array]
 
+_ANY_SEED = np.random.SeedSequence(0)
+
 
 class Source(Protocol):
     """Where the signs of one fit come from. A resample takes `width` uniform draws."""
@@ -46,7 +48,7 @@ class Measure(NamedTuple):
 
 def clone(rng: np.random.Generator) -> np.random.Generator:
     """A generator that will draw the same numbers."""
-    bits = type(rng.bit_generator)(0)
+    bits = type(rng.bit_generator)(_ANY_SEED)
     bits.state = rng.bit_generator.state
     return np.random.Generator(bits)
 

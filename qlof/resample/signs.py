@@ -77,19 +77,21 @@ class Multiplier(Wild):
 
 def wild_errors(uniforms: Array, residuals: Array, tau: float) -> Array:
     """w|r|, where w is -2 tau with probability tau, and otherwise 2(1 - tau)."""
-    errors = np.subtract(tau, uniforms >= tau, dtype=float)
-    errors *= -2 * np.abs(residuals)
+    errors = (uniforms >= tau).astype(float)
+    errors -= tau
+    errors *= 2 * np.abs(residuals)
     return errors
 
 
 def psi_of(signs: Array, tau: float, zero_residuals: str, coins: Array | None) -> Array:
     """tau above the fit, tau - 1 below it, and on it what `zero_residuals` says."""
-    psi = np.subtract(tau, signs <= 0, dtype=float)
-    on_fit = np.flatnonzero(signs == 0)
-    if zero_residuals == "zero":
-        psi.put(on_fit, 0.0)
-    elif zero_residuals == "random" and coins is not None:
-        psi.put(on_fit[coins.take(on_fit)], tau)
+    psi = signs.astype(float)
+    psi.clip(tau - 1, tau, out=psi)
+    if zero_residuals != "zero":
+        on_fit = np.flatnonzero(signs == 0)
+        psi.put(on_fit, tau - 1)
+        if zero_residuals == "random" and coins is not None:
+            psi.put(on_fit[coins.take(on_fit)], tau)
     return psi
 
 

@@ -77,8 +77,8 @@ class Method:
         return total_evidence(table) if self.method == "omnibus" else combined(table)
 
     def parts(self, tables: Sequence[Array]) -> dict[str, float]:
-        """The p-value of each part that the test has here, over all the quantiles."""
-        names = {"omnibus": PARTS, "adaptive": ADAPTIVE_PARTS}.get(self.method, [ANY_MISFIT])
+        """The p-value of each part over all the quantiles, if the test has several."""
+        names = {"omnibus": PARTS, "adaptive": ADAPTIVE_PARTS}.get(self.method, ())
         found = {}
         for k, name in enumerate(names):
             if columns := [table[:, [k]] for table in tables if np.isfinite(table[0, k])]:
@@ -169,8 +169,8 @@ def measures(
 
 def overall(tables: Sequence[Array], combine: Callable[[Array], Array] = combined) -> Array:
     """Reduce a measure's tables to the test's one statistic, in the sample and resamples."""
-    columns = np.column_stack([combine(table) for table in tables])
-    return columns[:, 0] if len(tables) == 1 else across_quantiles(columns)[0]
+    columns = [combine(table) for table in tables]
+    return columns[0] if len(tables) == 1 else across_quantiles(np.column_stack(columns))[0]
 
 
 def _eigenvalue(weights: Weights, orthonormal: bool, psi: Array, fits: Refits) -> Array:

@@ -129,7 +129,7 @@ def _tiled_sums(points: list[Array], counts: list[Array]) -> dict[Pair, Array]:
     sums = _tiles(shapes)
     sides = _tiles({pair: (rows, 2, width) for pair, (rows, width) in shapes.items()})
     for a, b in sides:
-        _distances(points[a], points[b].T.copy(), sides[a, b])
+        _distances(points[a], points[b], sides[a, b])
 
     def work(triple: tuple[int, ...]) -> list[tuple[Pair, Array]]:
         a, b, c = triple
@@ -156,15 +156,12 @@ def _tiles(shapes: Mapping[Pair, tuple[int, ...]]) -> dict[Pair, Array]:
     return {pair: block[start:stop].reshape(shape) for (pair, shape), (start, stop) in together}
 
 
-@bare_kernel
-def _distances(points: Array, columns: Array, sides: Array) -> None:
-    """Squared and reciprocal distances, from each of `points` to each of `columns`."""
-    for i in range(len(points)):
-        for m in range(len(columns)):
-            for j in range(columns.shape[1]):
-                sides[i, 0, j] += (points[i, m] - columns[m, j]) ** 2
-        for j in range(sides.shape[2]):
-            sides[i, 1, j] = 1 / math.sqrt(sides[i, 0, j] + 1e-300)
+def _distances(points: Array, others: Array, sides: Array) -> None:
+    """Squared and reciprocal distances, from each of `points` to each of `others`."""
+    from scipy.spatial.distance import cdist
+
+    sides[:, 0, : len(others)] = cdist(points, others, "sqeuclidean")
+    sides[:, 1] = 1 / np.sqrt(sides[:, 0] + 1e-300)
 
 
 @bare_kernel
