@@ -56,9 +56,9 @@ def kernel(function: Callable[..., Any], **own: Any) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
-def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def bare_kernel(function: Callable[..., Any], **own: Any) -> Callable[..., Any]:
     """A kernel that only reads and fills the arrays it is given."""
-    return kernel(function, **BARE)
+    return kernel(function, **BARE | own)
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:

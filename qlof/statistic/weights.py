@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from itertools import accumulate, combinations_with_replacement, pairwise
 
 import numpy as np
@@ -123,23 +124,21 @@ def _triangle_angles(x: Array, counts: Array) -> Array:
 def _tiled_sums(points: list[Array], counts: list[Array]) -> dict[Pair, Array]:
     """The sums for each two groups. Rows of a tile are padded to whole vectors."""
     backwards = range(len(points))[::-1]
-    padded = [np.append(each, np.zeros(-len(each) % 8)) for each in counts]
     pairs = combinations_with_replacement(backwards, 2)
-    shapes = {(a, b): (len(points[a]), len(padded[b])) for a, b in pairs}
+    shapes = {(a, b): (len(points[a]), (len(points[b]) + 7) // 8 * 8) for a, b in pairs}
     sums = _tiles(shapes)
     sides = _tiles({pair: (rows, 2, width) for pair, (rows, width) in shapes.items()})
-    for a, b in sides:
-        _distances(points[a], points[b], sides[a, b])
+    near = 2 * NEEDLE * np.sum(np.ptp(np.vstack(points), axis=0) ** 2)
+    close = {(a, b): _distances(points[a], points[b], sides[a, b]) <= near for a, b in sides}
 
     def work(triple: tuple[int, ...]) -> list[tuple[Pair, Array]]:
         a, b, c = triple
         pairs = (a, b), (a, c), (b, c)
         parts = tuple(aligned(*shapes[pair]) for pair in pairs)
-        needles = np.zeros(shapes[a, b], bool)
-        shared = tuple(sides[pair] for pair in pairs), (padded[a], padded[b], padded[c])
-        _add_triangles(*shared, parts, needles, a == b, b == c, len(points[c]))
-        if needles.any():
-            _add_needles(*shared, parts, needles, b == c, (points[a], points[b], points[c]))
+        shared = tuple(sides[pair] for pair in pairs), (counts[a], counts[b], counts[c])
+        corners = (points[a], points[b], points[c]) if any(map(close.get, pairs)) else None
+        last = len(points[c])
+        _add_triangles(*shared, corners, parts, aligned(4, TILE), a == b, b == c, last)
         return list(zip(pairs, parts, strict=True))
 
     triples = list(combinations_with_replacement(backwards, 3))
@@ -156,20 +155,24 @@ def _tiles(shapes: Mapping[Pair, tuple[int, ...]]) -> dict[Pair, Array]:
     return {pair: block[start:stop].reshape(shape) for (pair, shape), (start, stop) in together}
 
 
-def _distances(points: Array, others: Array, sides: Array) -> None:
-    """Squared and reciprocal distances, from each of `points` to each of `others`."""
+def _distances(points: Array, others: Array, sides: Array) -> float:
+    """Fill in the squared and the reciprocal distances, and return the least square."""
     from scipy.spatial.distance import cdist
 
-    sides[:, 0, : len(others)] = cdist(points, others, "sqeuclidean")
+    sides[:, 0, : len(others)] = squares = cdist(points, others, "sqeuclidean")
     sides[:, 1] = 1 / np.sqrt(sides[:, 0] + 1e-300)
+    if points is others:
+        np.fill_diagonal(squares, np.inf)
+    return float(squares.min())
 
 
-@bare_kernel
+@partial(bare_kernel, no_rewrites=False)  # A rewrite drops the code for needles if unused.
 def _add_triangles(
     sides: tuple[Array, ...],
     counts: tuple[Array, ...],
+    corners: tuple[Array, ...] | None,
     sums: tuple[Array, ...],
-    needles: Array,
+    row: Array,
     j_with_i: bool,
     k_with_j: bool,
     last: int,
@@ -177,73 +180,54 @@ def _add_triangles(
     """Add each angle to its opposite side, over the triangles i > j > k of three groups.
 
     A triangle costs one square root, for its area, and two polynomials, since its angles
-    sum to pi. Needles are left out, and their sides ij marked.
+    sum to pi. The steps hand on their results in `row`: in a single loop, the processor
+    would wait for each root. `corners` are given if some triangles may be needles.
     """
     (ij, ik, jk), (count_i, count_j, count_k), (sum_ij, sum_ik, sum_jk) = sides, counts, sums
     for i in range(len(ik)):
         for j in range(i if j_with_i else len(jk)):
             a, half_over_a, stop = ij[i, 0, j], ij[i, 1, j] / 2, j if k_with_j else last
-            copies_i, copies_j, total, found = count_i[i], count_j[j], 0.0, False
-            for k in range((stop + 7) // 8 * 8):
+            for k in range((stop + 7) // 8 * 8):  # The sines and cosines at i and at j.
                 b, c = ik[i, 0, k], jk[j, 0, k]
                 # Four times the area, from the corner of the sides a and min(b, c).
                 square = 4 * a * (b if b < c else c) - (a - abs(b - c)) ** 2
                 area = math.sqrt(square if square > 0 else 0.0)
-                off_i = _short_of_right(area, a + (b - c), half_over_a * ik[i, 1, k])
-                off_j = _short_of_right(area, a - (b - c), half_over_a * jk[j, 1, k])
-                needle = _is_needle(a, b, c)
-                found |= needle & (k < stop)
-                plain = (k < stop) & (not needle)
-                sum_jk[j, k] += copies_i * (np.pi / 2 - off_i if plain else 0.0)
-                sum_ik[i, k] += copies_j * (np.pi / 2 - off_j if plain else 0.0)
-                total += count_k[k] * (off_i + off_j if plain else 0.0)
-            sum_ij[i, j], needles[i, j] = total, found
+                over_i, over_j = half_over_a * ik[i, 1, k], half_over_a * jk[j, 1, k]
+                row[0, k], row[2, k] = area * over_i, (a + (b - c)) * over_i
+                row[1, k], row[3, k] = area * over_j, (a - (b - c)) * over_j
+            for k in range((stop + 7) // 8 * 8):  # pi/2 less the angles there.
+                off_i = _short_of_right(row[0, k], row[2, k])
+                row[0, k], row[1, k] = off_i, _short_of_right(row[1, k], row[3, k])
+            if corners is not None:
+                x_i, x_j, x_k = corners[0][i], corners[1][j], corners[2]
+                for k in range(stop):
+                    if min(a, ik[i, 0, k], jk[j, 0, k]) <= NEEDLE * (a + ik[i, 0, k]):
+                        row[0, k] = _exactly(x_i, x_j, x_k[k], ij[i, 1, j], ik[i, 1, k])
+                        row[1, k] = _exactly(x_j, x_i, x_k[k], ij[i, 1, j], jk[j, 1, k])
+            copies_i, copies_j, total = count_i[i], count_j[j], 0.0
+            for k in range(stop):
+                off_i, off_j = row[0, k], row[1, k]
+                sum_jk[j, k] += copies_i * (np.pi / 2 - off_i)
+                sum_ik[i, k] += copies_j * (np.pi / 2 - off_j)
+                total += count_k[k] * (off_i + off_j)
+            sum_ij[i, j] = total
 
 
 @inner
-def _short_of_right(sine: float, cosine: float, scale: float) -> float:
-    """pi/2 less an angle, without branches or calls. `scale` corrects the sine and cosine."""
-    both, stretch = (sine + abs(cosine)) * scale, 0.0
+def _short_of_right(sine: float, cosine: float) -> float:
+    """pi/2 less an angle, without branches or calls."""
+    both, stretch = sine + abs(cosine), 0.0
     for coefficient in _STRETCH:
         stretch = stretch * both + coefficient
-    return math.copysign(np.pi / 4 - (sine - abs(cosine)) * scale * stretch, cosine)
+    return math.copysign(np.pi / 4 - (sine - abs(cosine)) * stretch, cosine)
 
 
 @inner
-def _is_needle(a: float, b: float, c: float) -> bool:
-    short = b if b < c else c
-    return (a if a < short else short) <= NEEDLE * (a + b)
-
-
-@bare_kernel
-def _add_needles(
-    sides: tuple[Array, ...],
-    counts: tuple[Array, ...],
-    sums: tuple[Array, ...],
-    needles: Array,
-    k_with_j: bool,
-    points: tuple[Array, ...],
-) -> None:
-    """Add the triangles that were left out, from their coordinates."""
-    (ij, ik, jk), (count_i, count_j, count_k), (sum_ij, sum_ik, sum_jk) = sides, counts, sums
-    x_i, x_j, x_k = points
-    for i in range(len(x_i)):
-        for j in range(len(x_j)):
-            for k in range((j if k_with_j else len(x_k)) * needles[i, j]):
-                if _is_needle(ij[i, 0, j], ik[i, 0, k], jk[j, 0, k]):
-                    at_i = _exact_angle(x_i[i], x_j[j], x_k[k], ij[i, 1, j], ik[i, 1, k])
-                    at_j = _exact_angle(x_j[j], x_i[i], x_k[k], ij[i, 1, j], jk[j, 1, k])
-                    sum_jk[j, k] += count_i[i] * at_i
-                    sum_ik[i, k] += count_j[j] * at_j
-                    sum_ij[i, j] += count_k[k] * (np.pi - at_i - at_j)
-
-
-@inner
-def _exact_angle(apex: Array, one: Array, other: Array, over_1: float, over_2: float) -> float:
-    """The angle at `apex`, accurate for any shape of triangle."""
+def _exactly(apex: Array, one: Array, other: Array, over_1: float, over_2: float) -> float:
+    """pi/2 less the angle at `apex`, accurate for any shape of triangle."""
     apart, together = 0.0, 0.0
     for m in range(len(apex)):
         u, v = (one[m] - apex[m]) * over_1, (other[m] - apex[m]) * over_2
         apart += (u - v) ** 2
         together += (u + v) ** 2
-    return 2 * math.atan2(math.sqrt(apart), math.sqrt(together))
+    return np.pi / 2 - 2 * math.atan2(math.sqrt(apart), math.sqrt(together))
