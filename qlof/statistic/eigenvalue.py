@@ -16,8 +16,8 @@ class ExactWeights:
 
     def __init__(self, weights: Array) -> None:
         n = len(weights)
-        width = 16 if n < 256 else min(n // 64 * 8, 256)
-        cuts = [0, *range(n % width + width, n, width), n]
+        width = min(max(n // 64 * 8, 32), 256)
+        cuts = [0, *range(n % 8 + width, n, width), n]
         self.panels = [weights[:stop, start:stop].copy() for start, stop in pairwise(cuts)]
         for panel in self.panels:  # A block on the diagonal meets its own transpose.
             panel[-panel.shape[1] :] /= 2
