@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -62,7 +62,9 @@ def parse(cell: Cell, mark: str) -> int | float | None:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return not isinstance(cell, str) or any(n.fullmatch(_ascii(cell)) for n in _NUMBER.values())
+    if not isinstance(cell, str):
+        return True
+    return bool(_NUMBER["."].fullmatch(cell := _ascii(cell)) or _NUMBER[","].fullmatch(cell))
 
 
 def is_numeric(cells: Iterable[Cell], if_empty: bool = True) -> bool:
@@ -73,7 +75,7 @@ def is_numeric(cells: Iterable[Cell], if_empty: bool = True) -> bool:
     return most if counts else if_empty
 
 
-def decimal_mark(columns: Iterable[Sequence[Cell]]) -> str | None:
+def decimal_mark(columns: Iterable[Iterable[Cell]]) -> str | None:
     """The mark of most of the numbers that can be read in only one way."""
     votes: Counter[str] = Counter()
     for cell in (_ascii(cell) for column in columns for cell in column):
@@ -89,7 +91,7 @@ def convert(table: pd.DataFrame, job: Job) -> pd.DataFrame:
     for name, column in table.items():
         if name in job.text or (column.dtype.kind == "O" and column.dtype != "category"):
             words[name] = codes, cells = _distinct(column, name in job.text, job)
-            some = [cells[k] for k in codes[:: len(codes) // 1000 | 1]]
+            some = cells.take(codes[:: len(codes) // 1000 | 1])
             found = is_numeric(cells[:: len(cells) // 1000 | 1]) or is_numeric(some, False)
             numeric += [name] * (found and name not in job.text)
     job.mark = job.mark or decimal_mark(words[name][1] for name in numeric)
@@ -119,28 +121,28 @@ def convert(table: pd.DataFrame, job: Job) -> pd.DataFrame:
     return pd.DataFrame(typed, index=table.index, copy=False)
 
 
-def _distinct(column: pd.Series, literal: bool, job: Job) -> tuple[np.ndarray, list[Cell]]:
+def _distinct(column: pd.Series, literal: bool, job: Job) -> tuple[np.ndarray, pd.Series]:
     """Each row's position among the column's different cells, and those, empty if missing."""
     if stored := pd.api.types.infer_dtype(column) != "string":
         column = pd.Series([to_cell(value) for value in column.tolist()], dtype=object)
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    cells = values.to_numpy(object, na_value="").tolist()
-    if not stored:  # A million names are trimmed far sooner by `str.strip`.
-        cells = map(str.strip if "".join(cells).isascii() else to_cell, cells)
-    absent = {*job.missing, *([] if literal else MISSING)}
-    return codes, ["" if cell in absent else cell for cell in cells]
+    cells = pd.Series(values, dtype=values.dtype)
+    if not stored:  # A million plain names are trimmed far sooner by pandas.
+        cells = cells.fillna("")
+        cells = cells.map(to_cell) if cells.str.contains("[^ -~]").any() else cells.str.strip()
+    return codes, cells.mask(cells.isin([*job.missing, *([] if literal else MISSING)]), "")
 
 
-def _labels(name: str, cells: list[Cell], job: Job) -> Any:
+def _labels(name: str, cells: pd.Series, job: Job) -> Any:
     if name not in job.text and all(str(cell).lower() in _LOGICAL for cell in cells):
         return np.array([_LOGICAL[str(cell).lower()] for cell in cells])
     job.notes.append(f"Read as text: {name!r}")
-    if name in job.text and (kept := sorted(MISSING.intersection(cells) - {""})):
+    if name in job.text and (kept := sorted(cells[cells.isin(MISSING - {""})].unique())):
         job.notes.append(f"Kept as text in {name!r}, not missing: {quoted(kept)}")
-    return [np.nan if cell == "" else str(cell) for cell in cells]
+    return cells.astype(str).mask(cells == "")
 
 
-def _numbers(name: str, cells: list[Cell], codes: np.ndarray, rows: pd.Index, job: Job) -> Any:
+def _numbers(name: str, cells: pd.Series, codes: np.ndarray, rows: pd.Index, job: Job) -> Any:
     """The different cells of a column as numbers, or None once a fault is recorded."""
     mark, other = job.mark or ".", _OTHER[job.mark or "."]
     texts = [*map(_ascii, cells)]

@@ -126,6 +126,7 @@ def read_excel(data: bytes, sheet: str | None, job: Job) -> pd.DataFrame:
                 row.pop()
             width = max(width, len(row))
             check_size(cells=len(rows) * max(width, 1))
+    job.last_row = len(rows)
     numbered = [(k, row + [""] * (width - len(row))) for k, row in enumerate(rows, 1)]
     layout = Layout(sample_of(numbered, job), job)
     body = dict(layout.body(numbered))

@@ -63,6 +63,7 @@ class Job:
     #: The decimal mark once it is known, and the one that the separator implies.
     mark: str | None = None
     usual_mark: str | None = None
+    last_row: int = 0
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 

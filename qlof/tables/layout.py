@@ -114,9 +114,6 @@ class Layout:
         if len(below) > 1 and self._are_units(top := below[self.first]):
             job.notes.append(f"Skipped as units, row {self.first}: {quoted([_line(top)])}")
             self.first = list(below)[1]
-        #: Whether the sample is full rows from the names on, with nothing to leave out.
-        self.plain = self.first == self.header + 1 and len(rows) == len(below) and not job.skip
-        self.plain &= self.width > 1
         if len(names) == self.width - 1 and filled(self.columns[-1]):
             # write.table gives row names no name, and makes them distinct as in 1, 1.1, 1.2.
             ids = {*map(str, self.columns[0])}

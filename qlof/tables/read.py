@@ -13,7 +13,7 @@ import pandas as pd
 
 from .cells import convert, is_number, to_cell
 from .formats import load, read_excel, read_stored
-from .job import Job, ReadError, arg, quoted
+from .job import Job, Note, ReadError, arg, quoted
 from .labels import apply_labels
 from .layout import MISJUDGED
 from .text import read_text
@@ -126,14 +126,17 @@ def read_table(
         table = read_excel(data, sheet, job)
     else:
         table, sets = read_stored(data, kind)
-        table = table.drop(index=[*job.skip], errors="ignore")
+        job.last_row, table = len(table), table.drop(index=[*job.skip], errors="ignore")
         doubts = apply_labels(table, sets, labels, job)
         stored_as_text = [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]
     del data
     if not len(table):
         raise ReadError("The table has names but no rows of data. Export it again.")
-    if job.skip:
-        job.notes.append(f"Rows left out as asked: {', '.join(map(str, sorted(job.skip)))}")
+    if skipped := sorted(row for row in job.skip if row <= job.last_row):
+        job.notes.append(f"Rows left out as asked: {', '.join(map(str, skipped))}")
+    if beyond := sorted(job.skip.difference(skipped)):
+        past = f"{arg('skip', beyond)} is past the last row, {job.last_row}"
+        doubts.append(Note(f"{past}, and leaves out nothing. Check the number."))
 
     table, index = _named(table, job)
     frame = convert(table, job)

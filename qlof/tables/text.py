@@ -7,7 +7,8 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice, takewhile
+from typing import Any
 
 import charset_normalizer
 import pandas as pd
@@ -67,16 +68,13 @@ def _table(data: bytes, sep: str, guessed: bool, job: Job) -> pd.DataFrame:
             f"they start with row names, or {arg('sep', ';')} if they are one column."
         )
     layout = Layout(sample, job)
-    check_size(cells=(shape.count(b"\n") - layout.header) * layout.width)
-    if count := _plain_rows(data, shape, sep, layout):
-        file = io.BytesIO(data)
-        file.seek(sum(map(len, islice(file, layout.header))))
-        with suppress(ValueError):
-            table = _parse(file, range(layout.first, layout.first + count), sep, layout)
-            # pandas takes an empty row, and among spaces a short one, for missing values.
-            gaps = table[table.iloc[:, -1].isna()]
-            if gaps.empty or (sep != " " and gaps.notna().any(axis=1).all()):
-                return table
+    job.last_row = shape.count(b"\n") + (not data.endswith(b"\n"))
+    check_size(cells=(job.last_row - layout.header) * layout.width)
+    notes = list(job.notes)
+    with suppress(ValueError, csv.Error):
+        if (table := _in_one_pass(data, shape, sep, layout)) is not None:
+            return table
+    job.notes = notes
     # Otherwise go row by row, to name a fault or to hand pandas the rows of data alone.
     rows: list[int] = []
     stream = io.TextIOWrapper(file := io.BytesIO(), "utf-8", newline="")
@@ -88,19 +86,39 @@ def _table(data: bytes, sep: str, guessed: bool, job: Job) -> pd.DataFrame:
     return _parse(file, rows, sep, layout)
 
 
-def _plain_rows(data: bytes, shape: bytes, sep: str, layout: Layout) -> int:
-    """The number of lines below the names, if each is a full row and the last is data."""
-    last = data[-100_000:].rstrip(b"\n").rpartition(b"\n")[2]
-    if not layout.plain or (b"\\" in data and rb"\"" in data):
-        return 0
-    shape = shape.split(b"\n", layout.header)[-1].rstrip(b"\n") + b"\n"
+def _in_one_pass(data: bytes, shape: bytes, sep: str, layout: Layout) -> pd.DataFrame | None:
+    """The table, if every line from its first row to its last is a full row.
+
+    Only the two ends are read row by row, to find what stands around the table.
+    """
+    job, first = layout.job, layout.first
+    if layout.width == 1 or (b"\\" in data and rb"\"" in data):
+        return None
+    before, stops = max(job.last_row - 100, first), {job.last_row: len(data)}
+    for line in range(job.last_row, before, -1):
+        stops[line - 1] = data.rfind(b"\n", 0, stops[line] - 1) + 1
+    head = takewhile(lambda record: record[0] <= first, _records(data, sep))
+    tail = ((before + k, row) for k, row in _records(data[stops[before] :], sep))
+    ends = dict(layout.body(chain(head, tail)))
+    if not any(k > first and layout.is_data(row) for k, row in ends.items()):
+        return None
+    shape = shape.split(b"\n", first - 1)[-1] + b"\n"
     shape = re.sub(rb'"[^"\n]*"', b"", shape.replace(b'""', b""))
-    count = len(shape) // layout.width
-    full = shape == (sep * (layout.width - 1) + "\n").encode() * count
-    return count * (full and any(layout.is_data(row) for _, row in _records(last, sep, False)))
+    rows = pd.RangeIndex(first, max(ends) + 1)
+    if not shape.startswith((sep * (layout.width - 1) + "\n").encode() * len(rows)):
+        return None
+    file = io.BytesIO(data[: stops[rows[-1]]])
+    file.seek(sum(map(len, islice(file, first - 1))))
+    skipped = [k - first for k in job.skip if k in rows]
+    table = _parse(file, rows.delete(skipped), sep, layout, skiprows=skipped or None)
+    # pandas takes an empty row, and among spaces a short one, for missing values.
+    gaps = table[table.iloc[:, -1].isna()]
+    return table if gaps.empty or (sep != " " and gaps.notna().any(axis=1).all()) else None
 
 
-def _parse(file: io.BytesIO, rows: Sequence[int], sep: str, layout: Layout) -> pd.DataFrame:
+def _parse(
+    file: io.BytesIO, rows: Sequence[int], sep: str, layout: Layout, **options: Any
+) -> pd.DataFrame:
     job, start, places = layout.job, file.tell(), range(layout.width)
     free = [k for k in places if layout.names[k] not in ("", *job.text)]
     numbers = [layout.columns[k] for k in free if k in layout.numeric]
@@ -110,7 +128,7 @@ def _parse(file: io.BytesIO, rows: Sequence[int], sep: str, layout: Layout) -> p
     )
     commas = any("," in str(cell) for column in numbers for cell in column)
     absent = [*MISSING, *(cell for cell in job.missing if not is_number(cell))]
-    options = dict(
+    options |= dict(
         # While the mark is in doubt, numbers that hold one stay text.
         decimal=job.mark or (not commas and job.usual_mark) or "\x01",
         dtype=dict.fromkeys({*places} - {*free}, str),
@@ -199,7 +217,9 @@ def _as_utf8(data: bytes, encoding: str | None, job: Job) -> bytes:
         )
     job.notes.append(Note(note))
     data = data.replace(b"\x1a", b"")  # DOS's end of file
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+    if b"\r" in data and re.search(rb"\r(?!\n)", data):
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.replace(b"\r", b"")  # far quicker than replacing two bytes
 
 
 def _code_page(data: bytes) -> str | None:

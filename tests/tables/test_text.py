@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import io
 
 import numpy as np
 import pandas as pd
@@ -69,3 +70,34 @@ def test_damaged_files_give_a_table_or_a_message(read):
             assert error.parts and "\n" not in str(error)
             refused += 1
     assert 30 < refused < 150
+
+
+@pytest.mark.parametrize("rows", [3, 100, 101, 102, 400])
+@pytest.mark.parametrize(
+    "end", ["", "\n", "\nSource: own survey,\n", '\n\n"Notes\nin two"\n\n']
+)
+def test_what_stands_around_a_table_needs_no_second_pass(read, monkeypatch, rows, end):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 2)), columns=["a", "b"])
+    names, *lines = frame.to_csv(index=False).splitlines()
+    lines.insert(2, "Total,5")
+    monkeypatch.delattr(csv, "writer")
+    found = read("\n".join(["Survey", names, "(kg),(m)", *lines]) + end, skip=[6])
+    pd.testing.assert_frame_equal(found, frame, check_exact=True)
+
+
+@pytest.mark.parametrize("line", ["1", "1,2,3", "Source: own survey"])
+def test_a_broken_row_far_from_both_ends_is_named(read, line):
+    lines = ["a,b", *(f"{k % 7},{k % 5}" for k in range(400)), "Source: own survey"]
+    lines[200] = line
+    with pytest.raises(ValueError, match="Row 201 has"):
+        read("\n".join(lines))
+
+
+@pytest.mark.parametrize("form, last", [("csv", 5), ("excel", 5), ("stata", 4)])
+def test_skipping_a_row_past_the_end_warns(read, form, last):
+    frame, file = pd.DataFrame({"a": [0.5, 0.1, 0.9, 0.7]}), io.BytesIO()
+    getattr(frame, f"to_{form}")(file, **{"write_index" if form == "stata" else "index": False})
+    with pytest.warns(UserWarning, match=rf"skip=\[{last + 1}\] is past the last row, {last},"):
+        found = read(file.getvalue(), skip=[last, last + 1])
+    assert found.a.tolist() == [0.5, 0.1, 0.9]
+    assert f"Rows left out as asked: {last}" in found.attrs["notes"]
