@@ -10,7 +10,7 @@ dependencies:
   - numba>=0.60
   - pandas>=2.2
   - formulaic>=1.2
-  - narwhals>=1.17
+  - narwhals>=1.25
   - cloudpickle>=3
   - matplotlib>=3.8
   - charset-normalizer>=3.3
