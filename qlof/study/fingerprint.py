@@ -9,7 +9,7 @@ import hashlib
 import pickle
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -24,6 +24,8 @@ LIBRARIES = [str(PACKAGE), *map(sysconfig.get_path, ["stdlib", "purelib", "platl
 #: What Python adds to a class or a module, and may vary between processes.
 BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"}
 BOOKKEEPING |= {"__builtins__", "__loader__", "__spec__", "__warningregistry__"}
+BOOKKEEPING |= {"__annotations_cache__"}
+READS_GLOBAL = "LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"
 
 
 def _source() -> str:
@@ -66,10 +68,14 @@ class _Reader(cloudpickle.Pickler):
         if isinstance(value, CodeType):
             names = value.co_names, value.co_varnames, value.co_freevars
             return value.co_code, value.co_exceptiontable, value.co_consts, names
-        if isinstance(value, FunctionType | ModuleType | type):
+        # Since Python 3.14, a class's annotations hold its namespace, bookkeeping and all.
+        namespace = type(value) is dict and "__firstlineno__" in value
+        if namespace or isinstance(value, FunctionType | ModuleType | type):
             if id(value) in self.seen:
                 return list(self.seen).index(id(value))
             self.seen[id(value)] = value
+            if namespace:
+                return _members(value)
             return self._function(value) if isinstance(value, FunctionType) else _scope(value)
         if (
             callable(value)
@@ -106,15 +112,18 @@ def _scope(scope: ModuleType | type) -> object:
     home = _home(scope)
     if _is_library(home):
         return home.get("__name__"), scope.__name__, _version(home)
-    members = {name: value for name, value in vars(scope).items() if name not in BOOKKEEPING}
-    return scope.__name__, getattr(scope, "__bases__", ()), members
+    return scope.__name__, getattr(scope, "__bases__", ()), _members(vars(scope))
+
+
+def _members(namespace: Mapping[str, object]) -> dict[str, object]:
+    return {name: value for name, value in namespace.items() if name not in BOOKKEEPING}
 
 
 def _globals(code: CodeType, home: dict[str, Any]) -> Iterator[tuple[str, object]]:
     """The globals that some code reads, and the modules that it imports."""
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for k, step in enumerate(steps):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in home:
+        if step.opname in READS_GLOBAL and step.argval in home:
             yield step.argval, home[step.argval]
         elif step.opname == "IMPORT_NAME":
             module, members = "." * steps[k - 2].argval + step.argval, steps[k - 1].argval

@@ -95,6 +95,19 @@ def test_another_process_resumes(written, tmp_path):
     assert [b"computed" in text for text in printed] == [True, False]
 
 
+@pytest.mark.parametrize(
+    "kind", ["class Rule", "@dataclass\nclass Rule", "class Rule(NamedTuple)"]
+)
+def test_an_annotated_class_is_known_by_its_annotations_and_not_its_line(kind, tmp_path):
+    def digest(blank_lines, size):
+        imports = "from dataclasses import dataclass\nfrom typing import NamedTuple\n"
+        text = f"{imports}Size = {size}\n{kind}:\n    size: Size\n"
+        (path := tmp_path / "script.py").write_text("\n" * blank_lines + text)
+        return fingerprint(runpy.run_path(path)["Rule"]).digest
+
+    assert digest(0, "int") == digest(3, "int") != digest(0, "float")
+
+
 @pytest.mark.parametrize("change", ["sample", "generator"])
 def test_a_change_in_one_late_sample_is_seen(change, tmp_path):
     def draw(rng):
