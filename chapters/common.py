@@ -73,7 +73,9 @@ def listing(*functions: Any, docstrings: bool = True) -> Markdown:
     return Markdown(f"```python\n{source}```")
 
 
-def simulated(scenarios: Sequence[Scenario], samples: int | None, study: str = "") -> Results:
+def simulated(
+    scenarios: Sequence[Scenario], samples: int | None, study: str = "", loose: str = ""
+) -> Results:
     """Recompute the scenarios, or check their first samples against the stored results."""
     if samples is not None:
         results = run(scenarios, samples)
@@ -81,11 +83,12 @@ def simulated(scenarios: Sequence[Scenario], samples: int | None, study: str = "
     else:
         results = load(DATA / "results" / study)
         with redirect_stderr(io.StringIO()):  # the runner's progress bar
-            check_stored(results, scenarios)
+            check_stored(results, scenarios, loose=loose)
+        caveat = f" Those of the {loose} need only agree on average." if loose else ""
         note = (
             f"*Stored results: {len(scenarios)} settings, each with {results.samples:,} "
             f"samples of {results.resamples} resamples. The first two samples of each were "
-            "recomputed for this page, and agree.*"
+            f"recomputed for this page, and agree.{caveat}*"
         )
     display(Markdown(note))
     return results

@@ -115,23 +115,33 @@ def run(
     )
 
 
-def check_stored(stored: Results, scenarios: Sequence[Scenario], samples: int = 2) -> None:
+def check_stored(
+    stored: Results, scenarios: Sequence[Scenario], samples: int = 2, *, loose: str = ""
+) -> None:
     """Recompute the first samples, and raise if the stored results are stale.
 
     Another platform's rounding can move a resample across the statistic, so p-values may
-    differ by two resamples.
+    differ by two resamples. `loose` names a test that rounding moves further, such as a
+    forest with tied splits. Its p-values must agree within 0.03 on average.
     """
     fresh = run(scenarios, samples, stored.resamples, seed=stored.seed, jobs=1)
     slack = 2.5 / (stored.resamples + 1)
+    gaps: list[float] = []
     for name, tests in fresh.pvalues.items():
         old = stored.pvalues.get(name, {})
         agrees = np.isclose(fresh.checksums[name], stored.checksums.get(name, np.nan), 1e-9, 0)
         for test, p in tests.items():
-            if not (agrees and test in old and np.allclose(p, old[test][:samples], 0, slack)):
+            if agrees and test in old and test == loose:
+                gaps.extend(abs(p - old[test][:samples]))
+            elif not (agrees and test in old and np.allclose(p, old[test][:samples], 0, slack)):
                 raise ValueError(
                     f"The stored results of {name!r}, test {test!r}, disagree with the code. "
                     "Run the study again."
                 )
+    if gaps and not np.mean(gaps) <= 0.03:
+        raise ValueError(
+            f"The stored results of test {loose!r} disagree with the code. Run the study again."
+        )
 
 
 def _job(

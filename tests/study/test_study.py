@@ -186,6 +186,19 @@ def test_stale_results_are_caught():
             runner.check_stored(stored, [dataclasses.replace(scenario, **change)])
 
 
+def test_a_loose_test_may_move_in_one_sample_but_not_on_average():
+    scenarios = [Scenario("line", line, tests={"a": Method(), "b": Method()})]
+    stored = run(scenarios, 4, 199, jobs=1)
+    stored.pvalues["line"]["a"][0] += 0.08
+    runner.check_stored(stored, scenarios, 4, loose="a")
+    with pytest.raises(ValueError, match="'a', disagree"):
+        runner.check_stored(stored, scenarios, 4, loose="b")
+    for shift in 0.08, np.nan:
+        stored.pvalues["line"]["a"][1] += shift
+        with pytest.raises(ValueError, match="'a' disagree"):
+            runner.check_stored(stored, scenarios, 4, loose="a")
+
+
 def test_format_1_opens(root):
     old = load(root / "tests/data/format_1")
     assert (old.samples, old.resamples, old.seed) == (3, 19, 2015)
