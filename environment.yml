@@ -1,5 +1,5 @@
 # From the root of the repository: conda env create --file environment.yml
-# This file has not been tried with conda. A test keeps it in agreement with pyproject.toml.
+# It has been tried with micromamba only. A test keeps it in agreement with pyproject.toml.
 name: qlof
 channels:
   - conda-forge
